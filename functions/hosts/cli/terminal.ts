@@ -6,10 +6,11 @@ const COLOURS = { error: 31, warning: 33, good: 32, strong: 1, faint: 2 } as con
 /** Control characters, those that reorder or break a line, and the lone surrogates that stand for bytes. */
 const UNPRINTABLE = /[\p{Cc}\p{Cs}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu;
 const SHORT_ESCAPES: Record<string, string> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
-const PLAIN_ASCII = /^[ -~]*$/;
+/** Far quicker to test for. It leaves out all of those, and whole surrogate pairs too. */
+const SURELY_PRINTABLE = /^[ -~\xa0-\u2027\u202f-\u2065\u206a-\ud7ff\ue000-\uffff]*$/;
 
 export function printable(text: string): string {
-  if (PLAIN_ASCII.test(text)) return text;
+  if (SURELY_PRINTABLE.test(text)) return text;
   return text.replace(UNPRINTABLE, (character) => {
     const code = character.charCodeAt(0);
     const escaped = code < 0x80 ? `\\x${code.toString(16).padStart(2, '0')}` : escapeUnit(character);
@@ -20,7 +21,7 @@ export function printable(text: string): string {
 /** JSON that a terminal cannot mistake for commands: `JSON.stringify` lets C1 and bidirectional controls through. */
 export function printableJson(value: unknown): string {
   const json = JSON.stringify(value);
-  return PLAIN_ASCII.test(json) ? json : json.replace(UNPRINTABLE, escapeUnit);
+  return SURELY_PRINTABLE.test(json) ? json : json.replace(UNPRINTABLE, escapeUnit);
 }
 
 function escapeUnit(character: string): string {

@@ -2,6 +2,7 @@ import { compareUtf8 } from '../keys.ts';
 import type { FileEntry, ListPage, ListQuery } from '../store.ts';
 import { isDirectoryBucket } from './client.ts';
 import type { S3Connection } from './connection.ts';
+import { keyDecoder } from './encoded-keys.ts';
 import { versionOf } from './versions.ts';
 import { MalformedXml, type XmlReader } from './xml.ts';
 
@@ -23,15 +24,6 @@ export function isArchiveClass(storageClass?: string): boolean {
 /** A directory bucket takes only whole folders as prefixes. */
 export function acceptedPrefix(bucket: string, prefix: string): string {
   return isDirectoryBucket(bucket) ? prefix.slice(0, prefix.lastIndexOf('/') + 1) : prefix;
-}
-
-/** Undoes `encoding-type=url`, in which `+` is a space. */
-export function decodeKey(encoded: string): string {
-  const spaced = encoded.includes('+') ? encoded.replaceAll('+', ' ') : encoded;
-  if (!spaced.includes('%')) return spaced;
-  // As a rule the only escapes are the `=` of partition folders, and the full decoder is slow.
-  const simple = spaced.replaceAll('%3D', '=');
-  return simple.includes('%') ? decodeURIComponent(simple) : simple;
 }
 
 export async function listPage(connection: S3Connection, wanted: ListQuery): Promise<ListPage> {
@@ -57,7 +49,7 @@ export async function listPage(connection: S3Connection, wanted: ListQuery): Pro
 /** Reads the `<ListBucketResult>` that `reader` has just opened. */
 export function readPage(reader: XmlReader): ListPage {
   // A store that ignores the request for encoding does not confirm it. The confirmation may come last.
-  const decode = reader.has('<EncodingType>url<') ? decodeKey : (key: string): string => key;
+  const decode = reader.has('<EncodingType>url<') ? keyDecoder() : (key: string): string => key;
   const files: FileEntry[] = [];
   const folders: string[] = [];
   let truncated: string | undefined;

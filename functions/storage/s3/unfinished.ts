@@ -1,8 +1,9 @@
 import { AbortMultipartUploadCommand, ListMultipartUploadsCommand } from '@aws-sdk/client-s3';
 import { forEachConcurrently } from '../../common/concurrency.ts';
 import type { S3Connection } from './connection.ts';
+import { decodeKey } from './encoded-keys.ts';
 import { refusalBehind } from './errors.ts';
-import { acceptedPrefix, decodeKey } from './list.ts';
+import { acceptedPrefix } from './list.ts';
 
 const ABORTS_AT_ONCE = 8;
 
