@@ -3,6 +3,8 @@ import { SECOND } from '../common/units.ts';
 
 /** A batch holds this many seconds' worth of keys at most, which bounds a burst. */
 const BATCH_SECONDS = 0.25;
+/** With no ceiling, it opens at this many times its first rate. Climbing there would take longer than most runs do. */
+const OPENING = 16;
 /** While probing, each confirmed key adds this many keys a second, so the rate grows exponentially. */
 const PROBE_GAIN = 3;
 /** After a cut, the rate regains this share of itself each second. */
@@ -24,8 +26,10 @@ export interface Turn {
 
 export class Pacer {
   readonly #ceiling: number;
-  readonly #floor: number;
+  readonly #firstRate: number;
   #rate: number;
+  /** The opening is a guess until the store has confirmed this many more keys. */
+  #keysOnTrial: number;
   /** The rate just after the last cut. Missing while probing. */
   #cutTo: number | undefined;
   #cuts = 0;
@@ -33,11 +37,12 @@ export class Pacer {
   #lastTurn = performance.now();
   #queue: Promise<unknown> = Promise.resolve();
 
-  /** Starts at `rate` keys a second. With a higher `ceiling` it speeds up until the store pushes back. */
+  /** Holds to `rate` keys a second. With a `ceiling` of Infinity it speeds up until the store pushes back. */
   constructor(rate: number, ceiling = rate) {
-    this.#rate = rate;
+    this.#rate = ceiling < Infinity ? rate : rate * OPENING;
+    this.#keysOnTrial = ceiling < Infinity ? 0 : this.#rate;
     this.#ceiling = ceiling;
-    this.#floor = rate * FLOOR;
+    this.#firstRate = rate;
   }
 
   get batchSize(): number {
@@ -91,6 +96,7 @@ export class Pacer {
   }
 
   #speedUp(keys: number): void {
+    this.#keysOnTrial -= keys;
     const gain = this.#cutTo === undefined ? keys * PROBE_GAIN : (keys / this.#rate) * this.#cutTo * RECOVERY;
     this.#rate = Math.min(this.#ceiling, this.#rate + gain);
     // The limit that caused the cut has plainly lifted.
@@ -98,12 +104,19 @@ export class Pacer {
   }
 
   #slowDown(): void {
-    const nearLimit = this.#confirmedSinceCut && (this.#cutTo !== undefined || this.#rate === this.#ceiling);
-    this.#rate = Math.max(this.#floor, this.#rate * (nearLimit ? CUT : DEEP_CUT));
-    // To be driven to the floor is more likely an outage than a limit, so the climb back should be quick.
-    this.#cutTo = this.#rate > this.#floor ? this.#rate : undefined;
+    if (this.#keysOnTrial > 0) this.#rate = this.#firstRate;
+    else this.#cut();
+    this.#keysOnTrial = 0;
     this.#cuts++;
     this.#confirmedSinceCut = false;
     this.#lastTurn = performance.now();
+  }
+
+  #cut(): void {
+    const nearLimit = this.#confirmedSinceCut && (this.#cutTo !== undefined || this.#rate === this.#ceiling);
+    const floor = this.#firstRate * FLOOR;
+    this.#rate = Math.max(floor, this.#rate * (nearLimit ? CUT : DEEP_CUT));
+    // To be driven to the floor is more likely an outage than a limit, so the climb back should be quick.
+    this.#cutTo = this.#rate > floor ? this.#rate : undefined;
   }
 }

@@ -18,10 +18,19 @@ interface Trial {
   processes?: number;
   deletersEach?: number;
   remote?: boolean;
+  refusalMs?: number;
 }
 
 /** Deletes against the lab's model of latency and throttling. */
-async function simulate({ keys, rate, limit = 0, processes = 1, deletersEach = 1, remote = true }: Trial) {
+async function simulate({
+  keys,
+  rate,
+  limit = 0,
+  processes = 1,
+  deletersEach = 1,
+  remote = true,
+  refusalMs = 0,
+}: Trial) {
   const model = new Model({ deletesPerSecond: limit });
   const accepted: { at: number; keys: number }[] = [];
   const start = Date.now();
@@ -30,6 +39,7 @@ async function simulate({ keys, rate, limit = 0, processes = 1, deletersEach = 1
       try {
         model.spendDeletes(length);
       } catch {
+        if (refusalMs > 0) await new Promise((resolve) => setTimeout(resolve, refusalMs));
         throw new StoreError('throttled', 'SlowDown');
       }
       accepted.push({ at: Date.now() - start, keys: length });
@@ -93,13 +103,16 @@ describe('a fixed rate', () => {
 
 describe('the highest rate', () => {
   it('is soon reached where there is no limit', async () => {
-    expect((await simulate({ keys: 500_000, rate: 'max' })).mean).toBeGreaterThan(80_000);
+    expect((await simulate({ keys: 500_000, rate: 'max' })).mean).toBeGreaterThan(130_000);
+    expect((await simulate({ keys: 20_000, rate: 'max' })).mean).toBeGreaterThan(20_000);
   });
 
   it.each([
     { limit: 3500, keys: 200_000 },
     { limit: 3500, keys: 200_000, deletersEach: 8 },
     { limit: 3500, keys: 192_000, processes: 12 },
+    { limit: 3500, keys: 50_000 },
+    { limit: 3500, keys: 500_000, refusalMs: 400 },
     { limit: 100, keys: 30_000 },
     { limit: 20_000, keys: 400_000 },
   ])('settles near an unannounced limit, however many workers share it: %j', async (trial) => {
