@@ -1,4 +1,5 @@
 /** Reads commits and JSON checkpoints: one action a line, in files of any size. */
+import { isAscii } from 'node:buffer';
 import { prefetch } from '../common/concurrency.ts';
 import { messageOf } from '../common/errors.ts';
 import { MiB } from '../common/units.ts';
@@ -94,7 +95,7 @@ function parseActions(path: string, lines: Buffer, { only, skimAdds }: Options):
   if (!wanted(lines)) return [];
   const actions: Action[] = [];
   try {
-    const text = lines.toString();
+    const text = lines.toString(isAscii(lines) ? 'latin1' : 'utf8');
     const hasVectors = text.includes(VECTOR_MARK);
     for (const line of text.split('\n')) {
       const path = skimAdds && !(hasVectors && line.includes(VECTOR_MARK)) ? PLAIN_ADD.exec(line)?.[1] : undefined;

@@ -9,12 +9,12 @@ import {
   type SchemaTree,
 } from 'hyparquet';
 import { getTreePath } from 'hyparquet/src/schema.js';
-import { mapConcurrently, prefetch } from '../common/concurrency.ts';
+import { forEachConcurrently, mapConcurrently, prefetch } from '../common/concurrency.ts';
 import { messageOf } from '../common/errors.ts';
 import { MiB } from '../common/units.ts';
 import { readBytes } from '../storage/access.ts';
 import { isStoreError } from '../storage/errors.ts';
-import type { FileEntry, Place } from '../storage/store.ts';
+import type { FileEntry, Place, Store } from '../storage/store.ts';
 import { type Action, type ActionKind, checkAction, DamagedLogError } from './actions.ts';
 import { ColumnCursor } from './parquet-column.ts';
 
@@ -22,6 +22,9 @@ import { ColumnCursor } from './parquet-column.ts';
 export type Projection = Partial<Record<ActionKind, readonly string[]>>;
 
 const TAIL_SIZE = 1 * MiB;
+/** One request is held to a fraction of a machine's bandwidth, so a long column comes in pieces. */
+const PIECE_SIZE = 4 * MiB;
+const PIECES_AT_ONCE = 8;
 const BATCH_ROWS = 10_000;
 const COLUMNS_AT_ONCE = 16;
 const VECTOR_FIELDS = ['storageType', 'pathOrInlineDv', 'offset'];
@@ -66,7 +69,19 @@ async function openRanges({ store }: Place, { key, size }: Pick<FileEntry, 'key'
   return async (start, end) =>
     start >= tailStart
       ? tail.subarray(start - tailStart, end - tailStart)
-      : readBytes(store, key, { range: { start, end } });
+      : readInPieces(store, key, start, Math.min(end, size));
+}
+
+async function readInPieces(store: Store, key: string, start: number, end: number): Promise<Buffer> {
+  const bytes = Buffer.allocUnsafe(end - start);
+  const starts = Array.from({ length: Math.ceil(bytes.length / PIECE_SIZE) }, (_, at) => start + at * PIECE_SIZE);
+  await forEachConcurrently(starts, PIECES_AT_ONCE, async (pieceStart) => {
+    const range = { start: pieceStart, end: Math.min(end, pieceStart + PIECE_SIZE) };
+    let at = pieceStart;
+    for await (const chunk of store.read(key, { range })) at += chunk.copy(bytes, at - start);
+    if (at !== range.end) throw new Error('it is shorter than its listed size');
+  });
+  return bytes;
 }
 
 async function openColumn(

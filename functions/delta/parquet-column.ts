@@ -8,9 +8,12 @@ import { DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
 import { decompressPage, readDataPage, readDataPageV2 } from 'hyparquet/src/datapage.js';
 import { readPlain } from 'hyparquet/src/plain.js';
 import { getMaxDefinitionLevel } from 'hyparquet/src/schema.js';
+import { ByteCursor } from '../formats/parquet/byte-cursor.ts';
+import { isOneRun } from '../formats/parquet/encodings/hybrid.ts';
 
 export type Scalar = string | number | null;
 
+type PageHeader = ReturnType<typeof parquetHeader>;
 type Decoder = Parameters<typeof readDataPage>[2];
 
 const UTF8 = new TextDecoder('utf-8', { ignoreBOM: true });
@@ -31,6 +34,8 @@ export class ColumnCursor {
   #levelAt = 0;
   #valueAt = 0;
   #rowsBegun = 0;
+  /** The rows up to here, from the start of the last page read, hold other kinds of action. */
+  #blankUntil = 0;
 
   /** `schemaPath` runs from the schema's root to the leaf. */
   constructor(bytes: Buffer, column: ColumnMetaData, schemaPath: SchemaTree[], compressors: Compressors) {
@@ -47,28 +52,31 @@ export class ColumnCursor {
 
   /** A row's value, in a column that is in no list or map. Rows must be asked for in order. */
   valueIn(row: number): Scalar {
-    this.#moveTo(row);
-    return this.#take();
+    return this.#moveTo(row) ? this.#take() : null;
   }
 
   /** A row's entries, in a column that is in one list or map. */
   entriesIn(row: number): Scalar[] {
-    this.#moveTo(row);
     const entries: Scalar[] = [];
+    if (!this.#moveTo(row)) return entries;
     do {
       const isEntry = this.#definition() >= this.#entryLevel;
       const value = this.#take();
       if (isEntry) entries.push(value);
-    } while (this.#hasLevel() && this.#repetitions[this.#levelAt]);
+    } while (this.#rowGoesOn());
     return entries;
   }
 
-  #moveTo(row: number): void {
-    for (;;) {
-      if (!this.#hasLevel(row)) throw new Error('a column has too few rows');
-      if (!this.#repetitions[this.#levelAt] && this.#rowsBegun++ === row) return;
-      this.#take();
+  /** False if the row is in a blank page. */
+  #moveTo(row: number): boolean {
+    while (row >= this.#blankUntil) {
+      if (this.#levelAt === this.#levelCount) {
+        if (!this.#hasPage()) throw new Error('a column has too few rows');
+        this.#readPage(row);
+      } else if (!this.#repetitions[this.#levelAt] && this.#rowsBegun++ === row) return true;
+      else this.#take();
     }
+    return false;
   }
 
   #definition(): number {
@@ -82,12 +90,15 @@ export class ColumnCursor {
     return value;
   }
 
-  #hasLevel(wantedRow = 0): boolean {
-    while (this.#levelAt === this.#levelCount) {
-      if (this.#reader.offset >= this.#bytes.length) return false;
-      this.#readPage(wantedRow);
-    }
-    return true;
+  /** A row's entries may go on in the next page, but not after a blank one. */
+  #rowGoesOn(): boolean {
+    while (this.#levelAt === this.#levelCount && this.#blankUntil < this.#rowsBegun && this.#hasPage())
+      this.#readPage(0);
+    return this.#levelAt < this.#levelCount && Boolean(this.#repetitions[this.#levelAt]);
+  }
+
+  #hasPage(): boolean {
+    return this.#reader.offset < this.#bytes.length;
   }
 
   /** A checkpoint keeps its kinds of action apart, so most pages of a column are nulls that need no decoding. */
@@ -112,7 +123,13 @@ export class ColumnCursor {
       this.#rowsBegun += described.num_values;
       return;
     }
-    const page = first ? readDataPage(inflate(), first, decoder) : readDataPageV2(stored, header, decoder);
+    const body = first ? inflate() : stored;
+    if (this.#isBlank(header, body)) {
+      this.#rowsBegun += described.num_values;
+      this.#blankUntil = this.#rowsBegun;
+      return;
+    }
+    const page = first ? readDataPage(body, first, decoder) : readDataPageV2(body, header, decoder);
     const lookUp = (index: unknown): Scalar => this.#dictionary[Number(index)] as Scalar;
     this.#values = mapAll(page.dataPage, described.encoding.endsWith('_DICTIONARY') ? lookUp : toScalar);
     this.#definitions = page.definitionLevels ?? [];
@@ -120,6 +137,19 @@ export class ColumnCursor {
     this.#levelCount = described.num_values;
     this.#levelAt = 0;
     this.#valueAt = 0;
+  }
+
+  /** Whether its definition levels are one run of zeros. */
+  #isBlank({ data_page_header: first, data_page_header_v2: second }: PageHeader, body: Uint8Array): boolean {
+    if (this.#valueLevel === 0) return false;
+    const input = new ByteCursor(Buffer.from(body.buffer, body.byteOffset, body.length));
+    if (second) {
+      input.advance(second.repetition_levels_byte_length);
+      return isOneRun(input.slice(second.definition_levels_byte_length), 0, second.num_values);
+    }
+    if (first?.definition_level_encoding !== 'RLE') return false;
+    if (this.#repeated) input.advance(input.uint32());
+    return isOneRun(input.slice(input.uint32()), 0, first.num_values);
   }
 }
 

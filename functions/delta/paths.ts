@@ -6,7 +6,9 @@ import type { Place } from '../storage/store.ts';
 import type { DeletionVector } from './actions.ts';
 
 const ABSOLUTE = /^(?:\/|[a-z][a-z0-9+.-]*:\/)/i;
-const ODD_COMPONENT = /(?:^|\/)\.{0,2}(?:\/|$)/;
+/** An empty, `.` or `..` component. As one pattern, this would be tried at every character of millions of paths. */
+const ODD_FIRST = /^\.{0,2}(?:\/|$)/;
+const ODD_LATER = /\/\.{0,2}(?:\/|$)/;
 const Z85 = '0123456789abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ.-:+=^!/*?&<>()[]{}@%$#';
 const ENCODED_UUID_LENGTH = 20;
 
@@ -35,7 +37,7 @@ export function encodePath(name: string): string {
 export function nameInTable(table: Place, path: string): string | undefined {
   const decoded = decodePath(path);
   const name = decoded !== undefined && ABSOLUTE.test(path) ? beneath(table, decoded) : decoded;
-  return name === undefined || ODD_COMPONENT.test(name) ? undefined : name;
+  return name === undefined || ODD_FIRST.test(name) || ODD_LATER.test(name) ? undefined : name;
 }
 
 function beneath(table: Place, address: string): string | undefined {

@@ -146,6 +146,16 @@ describe('replaying', () => {
     expect((await pathsOf(table)).join() === paths.sort().join()).toBe(true);
   });
 
+  it('reads a checkpoint column larger than one request', async () => {
+    const table = await DeltaTable.create(new MemoryStore().place('t'));
+    const { protocol, metaData } = await table.state();
+    const paths = Array.from({ length: 6000 }, (_, at) => `${10_000 + at}`.padEnd(1000, `${at}é`));
+    const actions = [{ protocol }, { metaData }, ...paths.map((path) => add(path))];
+    await table.put(logName(0, 'checkpoint.parquet'), await checkpointOf(actions, 'COMPRESSION uncompressed'));
+    await table.delete(logName(0));
+    expect((await pathsOf(table)).join() === paths.join()).toBe(true);
+  });
+
   it.each(['COMPRESSION gzip', 'COMPRESSION zstd', 'PARQUET_VERSION v2', 'ROW_GROUP_SIZE 2048'])(
     'reads every field of a checkpoint written with %s',
     async (options) => {

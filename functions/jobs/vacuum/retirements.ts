@@ -5,14 +5,23 @@ import type { Commit } from '../../delta/log-files.ts';
 import { nameInTable, pathOfVector } from '../../delta/paths.ts';
 import type { Place } from '../../storage/store.ts';
 
+/** Both ends are included. */
+export interface VersionRange {
+  from: number;
+  to: number;
+}
+
 export interface Retired {
   /** The log gives no size for a deletion vector's file, and old writers gave none at all. */
   size: number | undefined;
   /** The latest time, and the latest version, at which it was retired. */
   time: number;
   version: number;
-  /** The first and last version of each stretch that reads it, newest stretch first. A restored file has several. */
-  stretches: number[] | undefined;
+  /** The first and last version of the oldest stretch found so far that reads it. Change data has none: -1. */
+  from: number;
+  to: number;
+  /** The later stretches of a file that was restored. */
+  later: VersionRange[] | undefined;
   /** The removes that still lack their add. Many data files can share one file of deletion vectors. */
   open: number;
 }
@@ -67,7 +76,9 @@ export class Retirements {
         const file = this.#retire(path, size, retiredAt, version);
         if (!file || file.open++ > 0) return;
         this.#openFiles++;
-        file.stretches = file.stretches?.concat(0, version - 1) ?? [0, version - 1];
+        if (file.from >= 0) file.later = [...(file.later ?? []), { from: file.from, to: file.to }];
+        file.from = 0;
+        file.to = version - 1;
       });
     }
     for (const { path, size } of this.#changeData) this.#retire(path, size ?? undefined, time, version);
@@ -83,7 +94,7 @@ export class Retirements {
     else if (version <= this.#sweptThrough) return undefined;
     else if (name === undefined) this.unplaced.set(path, Math.max(time, this.unplaced.get(path) ?? time));
     else {
-      file = { size, time, version, stretches: undefined, open: 0 };
+      file = { size, time, version, from: -1, to: -1, later: undefined, open: 0 };
       this.files.set(name, file);
     }
     return file;
@@ -91,9 +102,9 @@ export class Retirements {
 
   #added(path: string, version: number): void {
     const file = this.files.get(nameInTable(this.#table, path) ?? '');
-    if (!file?.stretches) return;
+    if (!file || file.from < 0) return;
     if (file.open > 0 && --file.open === 0) this.#openFiles--;
-    if (file.open === 0) file.stretches[file.stretches.length - 2] = version;
+    if (file.open === 0) file.from = version;
   }
 
   #eachFileOf({ path, size, deletionVector }: FileAction, visit: (path: string, size?: number) => void): void {

@@ -1,10 +1,6 @@
-import type { Retired } from './retirements.ts';
+import type { Retired, VersionRange } from './retirements.ts';
 
-/** Both ends are included. */
-export interface VersionRange {
-  from: number;
-  to: number;
-}
+export type { VersionRange };
 
 /** Collects the versions that read any of the files which a vacuum deletes. */
 export class LostVersions {
@@ -16,12 +12,14 @@ export class LostVersions {
     this.#oldestReadable = oldestReadable;
   }
 
-  add({ stretches = [] }: Retired): void {
-    for (let at = 0; at < stretches.length; at += 2) {
-      const from = Math.max(stretches[at] as number, this.#oldestReadable);
-      const to = stretches[at + 1] as number;
-      if (to >= from && to > (this.#ends.get(from) ?? -1)) this.#ends.set(from, to);
-    }
+  add(file: Retired): void {
+    this.#addStretch(file);
+    for (const stretch of file.later ?? []) this.#addStretch(stretch);
+  }
+
+  #addStretch({ from: first, to }: VersionRange): void {
+    const from = Math.max(first, this.#oldestReadable);
+    if (to >= from && to > (this.#ends.get(from) ?? -1)) this.#ends.set(from, to);
   }
 
   ranges(): VersionRange[] {

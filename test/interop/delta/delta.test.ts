@@ -213,8 +213,15 @@ it('reads a checkpoint whose columns have many pages, most of them all null', as
   const whole = await read();
   expect([whole.files.length, whole.checkpoint]).toEqual([9, 1]);
   for (const rowsPerPage of [1, 4]) {
-    await engines.call('split_into_pages', path.join(location, logName(1, 'checkpoint.parquet')), rowsPerPage);
-    expect(await read()).toEqual(whole);
+    for (const version of ['1.0', '2.0']) {
+      await engines.call(
+        'split_into_pages',
+        path.join(location, logName(1, 'checkpoint.parquet')),
+        rowsPerPage,
+        version,
+      );
+      expect(await read()).toEqual(whole);
+    }
   }
 });
 
