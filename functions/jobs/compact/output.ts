@@ -179,7 +179,6 @@ class OutputSource implements Source {
   readonly #store: Store;
   readonly #version: string;
   readonly #blockCount: number;
-  /** The least recently used comes first. */
   readonly #blocks = new Map<number, Promise<Buffer>>();
 
   constructor(store: Store, { key, size, version }: FileEntry) {
@@ -219,6 +218,10 @@ class OutputSource implements Source {
     const bytes = this.#block(block);
     const last = Math.min(block + BLOCKS_AHEAD, this.#blockCount - 1);
     for (let next = block + 1; next <= last; next++) if (this.checksums[next] === undefined) this.#block(next);
+    // Blocks that are behind go first. One that is further ahead holds the footer, and will be wanted again.
+    const kept = [...this.#blocks.keys()];
+    const spare = [...kept.filter((other) => other < block), ...kept.filter((other) => other > last)];
+    for (const other of spare) if (this.#blocks.size > BLOCKS_KEPT) this.#blocks.delete(other);
     return bytes;
   }
 
@@ -226,10 +229,7 @@ class OutputSource implements Source {
     const bytes = this.#blocks.get(block) ?? this.#fetch(block);
     // A failure surfaces when the block is wanted.
     bytes.catch(() => {});
-    this.#blocks.delete(block);
     this.#blocks.set(block, bytes);
-    const [oldest = block] = this.#blocks.keys();
-    if (this.#blocks.size > BLOCKS_KEPT) this.#blocks.delete(oldest);
     return bytes;
   }
 

@@ -5,7 +5,7 @@ import { text } from '../../../functions/formats/text/index.ts';
 import { Allowance, budgetOf } from '../../../functions/jobs/compact/budget.ts';
 import { withInputs } from '../../../functions/jobs/compact/inputs.ts';
 import { isOutput } from '../../../functions/jobs/compact/names.ts';
-import { mergeVerified } from '../../../functions/jobs/compact/output.ts';
+import { checkWhole, mergeVerified } from '../../../functions/jobs/compact/output.ts';
 import type { Store } from '../../../functions/storage/store.ts';
 import { runInProcess } from '../../../functions/workflow/runner.ts';
 import { runDistributed } from '../../support/distributed.ts';
@@ -60,6 +60,17 @@ describe('requests', () => {
     expect([...counts.reads.values()]).toEqual(Array(5).fill(reads));
     await lake.expectEachRowOnce('copy');
     expect(budget.spill.take(spill)).toBe(true);
+  });
+
+  it('are one read for each 4 MiB of an output, although its end is read first', async () => {
+    const { store } = new Lake();
+    const file = { key: 'out', modified: 0, ...(await store.write('out', Buffer.alloc(37 * MiB))) };
+    const counts = counting(store);
+    await checkWhole({ concurrency: 2, shared: (_name, create) => create() }, counts.store, file, async (source) => {
+      await source.read(source.size - 8, source.size);
+      for (let at = 0; at < source.size; at += MiB) await source.read(at, at + MiB);
+    });
+    expect(counts.reads.get('out')).toBe(10);
   });
 
   it('are listings alone in a table that has settled', async () => {
