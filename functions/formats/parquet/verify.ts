@@ -1,3 +1,4 @@
+import { forEachConcurrently } from '../../common/concurrency.ts';
 import { MiB } from '../../common/units.ts';
 import type { MergeReport, Source } from '../format.ts';
 import { codecs } from './codecs/index.ts';
@@ -34,24 +35,34 @@ async function verifyRowGroups(output: Source, footer: Footer): Promise<void> {
   if ((await windows.read(0, MAGIC.length)).toString('latin1') !== MAGIC)
     throw corrupt('its opening magic bytes are missing');
   const indexes = dataEnd < footer.start ? await readExactly(output, dataEnd, footer.start) : undefined;
-  const decoder = new PageDecoder();
+  // One chunk is decoded while the next is fetched and decompressed.
+  const decoders = [new PageDecoder(), new PageDecoder()];
+  await forEachConcurrently(chunksOf(output, footer, windows, dataEnd), decoders.length, async (part) => {
+    const decoder = decoders.pop() as PageDecoder;
+    const locations = await verifyChunk(part.origin.leaf, part, decoder).finally(() => decoders.push(decoder));
+    const { chunk } = part.data;
+    if (chunk.offsetIndexBytes === 0) return;
+    const index = indexes?.subarray(chunk.offsetIndexStart - dataEnd).subarray(0, chunk.offsetIndexBytes);
+    if (!index?.equals(encodeOffsetIndex(locations, chunk.start)))
+      throw corrupt('a page index does not match its pages');
+  });
+}
+
+async function* chunksOf(
+  { name: source }: Source,
+  { rowGroups, schema }: Footer,
+  windows: WindowReader,
+  dataEnd: number,
+): AsyncGenerator<ColumnPart & { data: object }> {
   let position = MAGIC.length;
-  for (const { rows, chunks } of footer.rowGroups) {
+  for (const { rows, chunks } of rowGroups) {
     const listShapes = new Map();
-    for (const leaf of footer.schema.leaves) {
+    for (const leaf of schema.leaves) {
       const chunk = chunks[leaf.index] as Chunk;
       if (chunk.start !== position || chunk.end > dataEnd) throw corrupt('its columns do not follow one another');
       position = chunk.end;
       const data = { chunk, bytes: await windows.read(chunk.start, chunk.end), codec: await codecs[chunk.codec]() };
-      const locations = await verifyChunk(
-        leaf,
-        { source: output.name, rows, origin: { leaf }, listShapes, data },
-        decoder,
-      );
-      if (chunk.offsetIndexBytes === 0) continue;
-      const index = indexes?.subarray(chunk.offsetIndexStart - dataEnd).subarray(0, chunk.offsetIndexBytes);
-      if (!index?.equals(encodeOffsetIndex(locations, chunk.start)))
-        throw corrupt('a page index does not match its pages');
+      yield { source, rows, origin: { leaf }, listShapes, data };
     }
   }
 }

@@ -35,6 +35,14 @@ describe('codecs', () => {
     await fc.assert(property, { seed: 1, numRuns: 60 });
   });
 
+  it('Snappy puts bytes before a stream without touching the stream', () => {
+    const property = fc.property(fc.oneof(fc.constant(Buffer.alloc(0)), compressible), compressible, (head, rest) => {
+      const joined = portableSnappy.prepend(head, native.compressSync(rest));
+      expect(Buffer.concat([head, rest]).equals(native.uncompressSync(joined) as Buffer)).toBe(true);
+    });
+    fc.assert(property, { seed: 1, numRuns: 60 });
+  });
+
   it('Snappy takes a lone literal only if it fills the stream exactly', async () => {
     const codec = await loadSnappy();
     expect(await codec.decompress(Buffer.of(2, 1 << 2, 7, 8), 2)).toEqual(Buffer.of(7, 8));

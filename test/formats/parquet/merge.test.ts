@@ -124,6 +124,30 @@ describe('merging', () => {
     expect(bytes.length).toBeLessThan(1.1 * Buffer.concat(files).length);
   });
 
+  it.each([
+    { reused: true, values: 'never repeat', at: (row: number) => row },
+    { reused: true, values: 'never repeat, with nulls between them', at: (row: number) => (row % 9 ? row : null) },
+    { reused: true, values: 'repeat only after the last new one', at: (row: number) => row % 39_000 },
+    { reused: false, values: 'repeat once, early on', at: (row: number) => (row === 7 ? 0 : row) },
+  ])('reuses a compressed dictionary as a page ($reused) if its values $values', async ({ reused, at }) => {
+    const folder = temporaryFolder();
+    const inputs = range(2, (file) => {
+      const data = range(40_000, (row) => (at(row) === null ? null : `${file}-${at(row)}`));
+      const input = path.join(folder, `${file}`);
+      const column = { name: 'x', type: 'STRING', encoding: 'RLE_DICTIONARY', offsetIndex: false, data } as const;
+      fs.writeFileSync(input, hyparquetFile([column], { rowGroupSize: data.length }));
+      return input;
+    });
+    const output = path.join(folder, 'merged');
+    const { bytes } = await mergeInto(output, inputs);
+    expect(await digestOf([output])).toEqual(await digestOf(inputs));
+    expect(chunksOf(bytes).map((chunk) => chunk.dictionary_page_offset)).toEqual([undefined]);
+    expect(inputs.map((input) => bytes.includes(fs.readFileSync(input).subarray(100, 100_000)))).toEqual([
+      reused,
+      reused,
+    ]);
+  });
+
   it('is no larger than what DuckDB writes, when values repeat only across files', async () => {
     const folder = temporaryFolder();
     const inputs = [];

@@ -82,6 +82,7 @@ describe('random nested schemas from five writers in one folder', () => {
 describe('a merged folder', () => {
   it.each([
     ['page_indexes', 'has page indexes that filters can trust'],
+    ['distinct_values', "has its inputs' compressed dictionaries for pages"],
     ['lz4_dictionary', 'can be filtered by Spark when an LZ4 dictionary has grown'],
     ['pandas_types', "keeps pandas' nullable integers, ordered categories, time zones and durations"],
     ['pandas_slices', 'keeps a range index that runs on from file to file'],

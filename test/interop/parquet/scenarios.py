@@ -47,6 +47,32 @@ def page_indexes(path, _spark):
     return check
 
 
+def distinct_values(path, _spark):
+    """pyarrow gives each column a large dictionary, which ends early in the longest."""
+
+    def part(first):
+        n = np.arange(first, first + 40_000)
+        return pa.table(
+            {
+                "id": n,
+                "gaps": pa.array(n / 4, mask=n % 11 == 0),
+                "long": [f"a name that outgrows its dictionary {i}" for i in n],
+                "items": [[3 * i + at for at in range(i % 3)] for i in n.tolist()],
+            }
+        )
+
+    write_all(path, [part(0), part(40_000)])
+
+    def check(output):
+        with open(output, "rb") as merged, open(path(1), "rb") as source:
+            ours, theirs = merged.read(), source.read()
+        group = pq.read_metadata(path(1)).row_group(0)
+        for column in map(group.column, range(group.num_columns)):
+            assert theirs[column.dictionary_page_offset + 100 : column.data_page_offset] in ours, column.path_in_schema
+
+    return check
+
+
 def lz4_dictionary(path, _spark):
     """Each input's dictionary is under 8 KiB, and their union is over."""
     tables = [pa.table({"word": [f"word number {first + i % 300}" for i in range(1500)]}) for first in (0, 300, 600)]
@@ -242,7 +268,7 @@ def ancient_dates(mode):
 SCENARIOS = {
     **{it.__name__: it for it in [page_indexes, pandas_types, pandas_slices, pandas_stored_index, fastparquet_categories]},
     **{it.__name__: it for it in [lz4_dictionary, growing_categories, arrow_union, polars_enum, geoparquet, spark_union]},
-    **{it.__name__: it for it in [categories_across_row_groups, untyped_columns, added_integers]},
+    **{it.__name__: it for it in [categories_across_row_groups, untyped_columns, added_integers, distinct_values]},
     "julian_calendar": ancient_dates("LEGACY"),
     "gregorian_calendar": ancient_dates("CORRECTED"),
 }

@@ -6,6 +6,8 @@ export interface Codec {
   compress(bytes: Buffer): Buffer | Promise<Buffer>;
   /** Gives exactly `size` bytes or fails, and never allocates much more. */
   decompress(stored: Buffer, size: number): Buffer | Promise<Buffer>;
+  /** The compressed form of `bytes` followed by what `stored` holds, if the codec can make that without compressing. */
+  prepend?(bytes: Buffer, stored: Buffer): Buffer;
   /** False for bytes that we can decompress and some readers cannot, which must not be copied into an output. */
   isPortable?(stored: Buffer, size: number): boolean;
 }

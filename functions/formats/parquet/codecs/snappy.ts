@@ -1,15 +1,19 @@
+import { KiB } from '../../../common/units.ts';
 import { ByteCursor } from '../byte-cursor.ts';
 import { ByteSink } from '../byte-sink.ts';
-import { type Codec, checked, THREAD_POOL_BYTES, undecodable } from './codec.ts';
+import { type Codec, checked, undecodable } from './codec.ts';
 import { copyLiterals, copyMatch, findMatches } from './matches.ts';
 
 /** Below this, a call into native code costs more than decoding in JavaScript. */
 const NATIVE_BYTES = 1024;
+/** Snappy is so quick that waking another thread pays only for this much, and never for a mere copy. */
+const THREAD_POOL_BYTES = 192 * KiB;
+const MOSTLY_LITERALS = 0.9;
 /** Three bytes stand for 64 at the most. */
 const MAX_RATIO = 22;
 const [LITERAL, SHORT_COPY, COPY] = [0, 1, 2];
 
-export const portableSnappy: Codec = { compress, decompress };
+export const portableSnappy: Codec = { compress, decompress, prepend };
 
 /** The native codec where its binary is installed, and otherwise ours. */
 export async function loadSnappy(): Promise<Codec> {
@@ -17,11 +21,13 @@ export async function loadSnappy(): Promise<Codec> {
   if (!native) return portableSnappy;
   return {
     compress: (bytes) => (bytes.length < THREAD_POOL_BYTES ? native.compressSync(bytes) : native.compress(bytes)),
+    prepend,
     decompress(stored, size) {
       const literal = soleLiteral(open(stored, size), size);
       if (literal) return literal;
       if (size < NATIVE_BYTES) return decompress(stored, size);
-      const uncompress = size < THREAD_POOL_BYTES ? native.uncompressSync : native.uncompress;
+      const uncompress =
+        size < THREAD_POOL_BYTES || stored.length > size * MOSTLY_LITERALS ? native.uncompressSync : native.uncompress;
       return checked(size, () => uncompress(stored) as Buffer | Promise<Buffer>);
     },
   };
@@ -79,6 +85,15 @@ function compress(bytes: Buffer): Buffer {
   });
   writeLiterals(sink, bytes, tail, bytes.length);
   return sink.written();
+}
+
+/** A copy names its source by its distance, so it still holds when more bytes come before it. */
+function prepend(bytes: Buffer, stored: Buffer): Buffer {
+  const input = new ByteCursor(stored);
+  const head = new ByteSink();
+  head.varint(bytes.length + input.varint());
+  writeLiterals(head, bytes, 0, bytes.length);
+  return Buffer.concat([head.written(), stored.subarray(input.position)]);
 }
 
 function writeLiterals(sink: ByteSink, bytes: Buffer, start: number, end: number): void {

@@ -27,6 +27,16 @@ export interface WrittenChunk {
   readonly columnIndex: Buffer | undefined;
 }
 
+/** The values of one page. */
+export interface EncodedValues {
+  readonly encoding: number;
+  readonly bytes: Buffer;
+  /** Each value at least once. */
+  readonly distinct: Values;
+  /** `bytes` in the chunk's codec, if an input had them so. */
+  readonly compressed?: Buffer | undefined;
+}
+
 interface QueuedPage {
   readonly description: PageDescription;
   readonly stored: Buffer | Promise<Buffer>;
@@ -75,16 +85,20 @@ export class ChunkWriter {
     return this.#enqueue(description, this.#codec.compress(body));
   }
 
-  /** `distinct` holds each of the page's values at least once. The arguments may be reused once this returns. */
-  addPage(levels: Levels, encoding: number, encodedValues: Buffer, distinct: Values): Promise<void> {
+  /** The arguments may be reused once this returns. */
+  addPage(levels: Levels, { encoding, bytes, distinct, compressed }: EncodedValues): Promise<void> {
     const { repetition, definition } = this.#leaf;
     this.#levels.length = 0;
     if (repetition > 0) this.#writeLevels(levels.repetitions, levels.entries, repetition, false);
     if (definition > 0)
       this.#writeLevels(levels.definitions, levels.entries, definition, levels.valueCount === levels.entries);
-    const body = Buffer.concat([this.#levels.written(), encodedValues]);
-    const description = { type: PageType.data, entries: levels.entries, encoding, uncompressedBytes: body.length };
-    return this.#addData(description, this.#codec.compress(body), levels, distinct);
+    const levelBytes = this.#levels.written();
+    const uncompressedBytes = levelBytes.length + bytes.length;
+    const stored =
+      (compressed && this.#codec.prepend?.(levelBytes, compressed)) ??
+      this.#codec.compress(Buffer.concat([levelBytes, bytes]));
+    const description = { type: PageType.data, entries: levels.entries, encoding, uncompressedBytes };
+    return this.#addData(description, stored, levels, distinct);
   }
 
   /** Takes a version 1 data page that is in this chunk's codec already. */

@@ -28,6 +28,8 @@ export interface ColumnTask {
 const LARGE_PAGE_BYTES = 32 * KiB;
 /** So is a page of this many values in an encoding that we do not write, which is likely smaller than PLAIN. */
 const LARGE_PAGE_VALUES = 1000;
+/** Snappy compresses 64 KiB at a time, so compressing a dictionary of that size again would save nothing. */
+const DICTIONARY_AS_PAGE_BYTES = { least: 64 * KiB, most: 2 * MiB };
 /** Expanding dictionaries may make a chunk this much larger than twice its inputs. */
 const EXPANSION_BYTES = 16 * MiB;
 /** Where a dictionary did not pay for some rows, none is tried for this many times as many. */
@@ -127,8 +129,10 @@ export class ColumnMerger {
     const writer = new ChunkWriter(leaf, this.#codec, this.#indexed);
     const target = { leaf, encoder: this.#plain.reset(leaf), writer, carryOn: () => writer.storedBytes <= maxBytes };
     const finished = await this.#eachPage(task, ({ page, part }) => {
-      if (page?.type === PageType.dictionary)
-        return !whole || writer.addDictionary(this.#decoder.values).then(() => true);
+      if (page?.type === PageType.dictionary) {
+        if (whole) return writer.addDictionary(this.#decoder.values).then(() => true);
+        return !this.#mayServeAsPage(page, part) || this.#expectValuesOf(page, target);
+      }
       if (page && this.#decoder.portable && (whole || this.#isWorthKeeping(page, leaf)))
         return this.#keep(page, part, target);
       return this.#joiner.add(this.#decoder, target);
@@ -161,6 +165,18 @@ export class ColumnMerger {
     return this.#decoder.valueCount >= LARGE_PAGE_VALUES;
   }
 
+  #mayServeAsPage({ uncompressedBytes: bytes }: StoredPage, { data }: ColumnPart): boolean {
+    const { least, most } = DICTIONARY_AS_PAGE_BYTES;
+    return data?.codec === this.#codec && this.#codec.prepend !== undefined && bytes >= least && bytes <= most;
+  }
+
+  /** Arrow's writers make a dictionary even of values that never repeat, and it is then those values in PLAIN. */
+  async #expectValuesOf(dictionary: StoredPage, target: JoinTarget): Promise<true> {
+    await this.#joiner.flush(target);
+    this.#plain.expect(this.#decoder.encodedValues, dictionary.stored);
+    return true;
+  }
+
   /** Keeps a page's values in their own encoding, and its very bytes if they are what we would have written. */
   async #keep(page: StoredPage, part: ColumnPart, target: JoinTarget): Promise<true> {
     const { leaf, writer } = target;
@@ -174,9 +190,9 @@ export class ColumnMerger {
       (leaf.repetition === 0 || page.repetitionEncoding === Encoding.rle) &&
       part.data?.codec === this.#codec &&
       this.#codec.isPortable?.(page.stored, page.uncompressedBytes) !== false;
-    if (valueCount === 0) await writer.addPage(decoded, Encoding.plain, Buffer.alloc(0), distinct);
+    if (valueCount === 0) await writer.addPage(decoded, { encoding: Encoding.plain, bytes: Buffer.alloc(0), distinct });
     else if (copyable) await writer.copyPage(page, decoded, distinct);
-    else await writer.addPage(decoded, page.encoding, decoded.encodedValues, distinct);
+    else await writer.addPage(decoded, { encoding: page.encoding, bytes: decoded.encodedValues, distinct });
     return true;
   }
 }

@@ -67,6 +67,7 @@ export class Dictionary {
     // Values of varying width open with their lengths, so the first word settles that too.
     let at = start;
     for (; at + 4 <= end; at += 4) if (view.getInt32(at, true) !== own.getInt32(at + shift, true)) return false;
+    if (at > start) return view.getInt32(end - 4, true) === own.getInt32(end - 4 + shift, true);
     for (; at < end; at++) if (view.getUint8(at) !== own.getUint8(at + shift)) return false;
     return true;
   }
@@ -100,6 +101,7 @@ export class Dictionary {
 function hashOf(view: DataView, start: number, end: number): number {
   let hash = 0;
   let at = start;
+  for (; at + 8 <= end; at += 8) hash = (mix(hash ^ mix(view.getInt32(at, true))) + view.getInt32(at + 4, true)) | 0;
   for (; at + 4 <= end; at += 4) hash = mix(hash ^ view.getInt32(at, true));
   if (at < end && at > start) hash = mix(hash ^ view.getInt32(end - 4, true));
   else for (; at < end; at++) hash = mix(hash ^ view.getUint8(at));

@@ -7,15 +7,9 @@ import { Encoding } from '../enums.ts';
 import { PAGE } from '../limits.ts';
 import type { PageDecoder } from '../pages/decoder.ts';
 import type { Leaf } from '../schema/tree.ts';
+import type { EncodedValues } from './chunk-writer.ts';
 import { Dictionary } from './dictionary.ts';
 import { UsedEntries } from './used-entries.ts';
-
-export interface EncodedValues {
-  readonly encoding: number;
-  readonly bytes: Buffer;
-  /** Each value at least once. */
-  readonly distinct: Values;
-}
 
 export interface ValueEncoder {
   /** How many more of this page's values to take in one go; 0 or less when the page being built is full. */
@@ -29,15 +23,23 @@ export interface ValueEncoder {
 export class PlainEncoder implements ValueEncoder {
   readonly #values = new Values();
   #isBoolean = false;
+  #expected: { bytes: Buffer; compressed: Buffer } | undefined;
 
   reset(leaf: Leaf): this {
     this.#values.reset(leaf.field.width);
     this.#isBoolean = leaf.physical === 'BOOLEAN';
+    this.#expected = undefined;
     return this;
   }
 
+  /** Ends the next page at the size of `bytes`. If it then holds those very bytes, it need not be compressed. */
+  expect(bytes: Buffer, compressed: Buffer): void {
+    this.#expected = { bytes, compressed };
+  }
+
   room(page: PageDecoder): number {
-    return Math.ceil((PAGE.bytes - this.#values.length) / Math.max(1, page.values.longest)) | 0;
+    const pageBytes = this.#expected?.bytes.length ?? PAGE.bytes;
+    return Math.ceil((pageBytes - this.#values.length) / Math.max(1, page.values.longest)) | 0;
   }
 
   append(page: PageDecoder, from: number, to: number): void {
@@ -47,11 +49,13 @@ export class PlainEncoder implements ValueEncoder {
 
   encode(): EncodedValues {
     const bytes = this.#isBoolean ? packBooleans(this.#values) : this.#values.written();
-    return { encoding: Encoding.plain, bytes, distinct: this.#values };
+    const compressed = this.#expected?.bytes.equals(bytes) ? this.#expected.compressed : undefined;
+    return { encoding: Encoding.plain, bytes, distinct: this.#values, compressed };
   }
 
   clear(): void {
     this.#values.reset(this.#values.width);
+    this.#expected = undefined;
   }
 }
 
@@ -90,7 +94,7 @@ export class DictionaryEncoder implements ValueEncoder {
   }
 
   reset(leaf: Leaf, rows: number): this {
-    this.#dictionary.reset(leaf.field.width, Math.min(rows, ON_TRIAL.entries));
+    this.#dictionary.reset(leaf.field.width, Math.min(rows, 4096));
     this.#pending = 0;
     this.#valueCount = 0;
     this.#plainBytes = 0;

@@ -51,8 +51,7 @@ export class PageJoiner {
 
   async flush({ encoder, writer }: JoinTarget): Promise<void> {
     if (this.#levels.entries === 0) return;
-    const { encoding, bytes, distinct } = encoder.encode();
-    await writer.addPage(this.#levels, encoding, bytes, distinct);
+    await writer.addPage(this.#levels, encoder.encode());
     encoder.clear();
     this.reset();
   }

@@ -26,7 +26,8 @@ export function decodeHybrid(bytes: Buffer, bits: number, max: number, output: I
     if (packed) {
       // The last group need not be padded to its full size.
       const start = input.advance(Math.ceil(((end - done) * bits) / 8) | 0);
-      const quickEnd = bits > ONE_READ_BITS ? done : input.remaining >= 4 ? end : quickEndOf(done, end, bits);
+      const safeEnd = bits > ONE_READ_BITS ? done : input.remaining >= 4 ? end : quickEndOf(done, end, bits);
+      const quickEnd = safeEnd - ((safeEnd - done) & 3);
       margin |= unpackQuickly(view, start, bits, max, output, done, quickEnd);
       for (let index = quickEnd, bit = (quickEnd - done) * bits; index < end; index++, bit += bits) {
         const value = readBits(view, start + (bit >>> 3), bit & 7, bits);
@@ -66,7 +67,7 @@ function quickEndOf(from: number, to: number, bits: number): number {
   return bits === 0 ? from : Math.max(from, to - Math.ceil(32 / bits)) | 0;
 }
 
-/** Reads a whole word for each value. Gives a negative number if any is above `max`. */
+/** Reads a whole word for each value, four to a round. Gives a negative number if any is above `max`. */
 function unpackQuickly(
   view: DataView,
   start: number,
@@ -78,12 +79,22 @@ function unpackQuickly(
 ): number {
   const mask = (1 << bits) - 1;
   let margin = 0;
-  for (let index = from, bit = 0; index < to; index++, bit += bits) {
-    const value = (view.getInt32(start + (bit >> 3), true) >> (bit & 7)) & mask;
-    margin |= max - value;
-    output[index] = value;
+  for (let index = from, bit = 0; index < to; index += 4, bit += 4 * bits) {
+    const a = wordAt(view, start, bit) & mask;
+    const b = wordAt(view, start, bit + bits) & mask;
+    const c = wordAt(view, start, bit + 2 * bits) & mask;
+    const d = wordAt(view, start, bit + 3 * bits) & mask;
+    margin |= (max - a) | (max - b) | (max - c) | (max - d);
+    output[index] = a;
+    output[index + 1] = b;
+    output[index + 2] = c;
+    output[index + 3] = d;
   }
   return margin;
+}
+
+function wordAt(view: DataView, start: number, bit: number): number {
+  return view.getInt32(start + (bit >> 3), true) >> (bit & 7);
 }
 
 /** Up to 32 bits, lowest first, from bit `shift` of byte `at`. It reads no byte that it does not need. */

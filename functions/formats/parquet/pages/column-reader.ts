@@ -30,7 +30,7 @@ interface Step {
 }
 
 /** Pages that are being decompressed on other threads while one is decoded. */
-const AHEAD = { pages: 4, bytes: 8 * MiB };
+const AHEAD = { pages: 16, bytes: 8 * MiB };
 const PAGES_PER_TURN = 256;
 const NO_BYTES = Buffer.alloc(0);
 
@@ -77,7 +77,7 @@ export class ColumnReader {
 
   #fillAhead(): void {
     // It starts slowly, since a caller may give up after the first page.
-    const wanted = Math.min(++this.#pagesRead, AHEAD.pages);
+    const wanted = Math.min(2 * this.#pagesRead++ + 1, AHEAD.pages);
     let bytes = 0;
     for (const { page } of this.#ahead) bytes += page?.uncompressedBytes ?? 0;
     while (this.#ahead.length < wanted && bytes < AHEAD.bytes) {
