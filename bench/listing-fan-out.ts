@@ -21,22 +21,37 @@ export const fanOut: Benchmark = {
       const store = await lab.store('lake');
       const request = { job: 'ls', location: 's3://lake/table/', concurrency: REQUESTS_PER_WORKER };
       const runs: Run[] = [];
+      const shares: Check[] = [];
       for (const workers of WORKERS) {
         await lab.configure();
-        const { summary, files, steps } = await runDistributed(request, { workers, connect: async () => store });
+        const cpuBefore = process.cpuUsage();
+        const { summary, files, steps, seconds } = await runDistributed(request, {
+          workers,
+          connect: async () => store,
+        });
+        const { user, system } = process.cpuUsage(cpuBefore);
         const paths = new Set(files.map(({ path }) => path));
         if (files.length !== keys.length || !keys.every((key) => paths.has(`s3://lake/${key}`))) {
           throw new Error(`${workers} workers did not list each key once.`);
         }
         const tool = `${counted(workers, 'worker')} (${counted(steps.work, 'work step')} in ${counted(steps.finish, 'wave')})`;
-        runs.push({ tool, seconds: summary.seconds, requests: (await lab.stats()).requests.list });
+        const { requests } = await lab.stats();
+        runs.push({ tool, seconds: summary.seconds, cpuSeconds: (user + system) / 1e6, requests: requests.list });
+        shares.push(
+          { name: `${counted(workers, 'worker')}: seconds of planning`, value: seconds.plan, unit: '' },
+          {
+            name: `${counted(workers, 'worker')}: seconds of the longest shard`,
+            value: Math.max(...seconds.work),
+            unit: '',
+          },
+        );
       }
       const speedUp = ({ seconds }: Run, at: number): Check => ({
         name: `speed of ${WORKERS[at]} workers against one`,
         value: (runs[0]?.seconds ?? Number.NaN) / seconds,
         unit: '×',
       });
-      return { runs, checks: runs.map(speedUp).slice(1) };
+      return { runs, checks: [...runs.map(speedUp).slice(1), ...shares] };
     } finally {
       await lab.stop();
     }

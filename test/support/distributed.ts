@@ -27,6 +27,7 @@ export async function runDistributed(request: object, options: Options = {}) {
   const runs = runStore.place();
   const open = createOpener({ mounts: config.mounts, connect });
   const steps = { plan: 0, work: 0, finish: 0 };
+  const seconds = { plan: 0, work: [] as number[] };
   const call = async <State>(step: (host: Host) => Promise<State>) => {
     const once = () => {
       let checks = 0;
@@ -39,17 +40,21 @@ export async function runDistributed(request: object, options: Options = {}) {
   let state = await call((host) => startRun(host, runId, request));
   while (state.next !== 'done') {
     const current = state;
+    const began = performance.now();
     if (current.next === 'plan') {
       steps.plan++;
       state = await call((host) => planStep(host, current));
+      seconds.plan += (performance.now() - began) / 1000;
       continue;
     }
     await forEachConcurrently(await readManifest(runs, current.manifest), current.workers, async (shard) => {
+      const taken = performance.now();
       let work: WorkState = { runId, step: current.step, shard, leg: 0, workers: current.workers, done: false };
       while (!work.done) {
         steps.work++;
         work = await call((host) => workStep(host, work)).catch(() => ({ ...work, done: true }));
       }
+      seconds.work.push((performance.now() - taken) / 1000);
     });
     steps.finish++;
     state = await call((host) => finishStep(host, current));
@@ -60,5 +65,5 @@ export async function runDistributed(request: object, options: Options = {}) {
       for (const file of batch) files.push(toListedFile(root, file));
     },
   }).catchUp();
-  return { summary: state.summary, files, steps, runStore };
+  return { summary: state.summary, files, steps, seconds, runStore };
 }
