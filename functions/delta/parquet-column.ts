@@ -2,6 +2,7 @@
  * Walks one column chunk of a checkpoint a row at a time, with hyparquet's page decoders. Its own readers assemble
  * a whole row group of nested values at once, and Spark puts a million files in one row group.
  */
+import { crc32 } from 'node:zlib';
 import type { ColumnMetaData, Compressors, SchemaTree } from 'hyparquet';
 import { parquetHeader } from 'hyparquet/src/column.js';
 import { DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
@@ -109,6 +110,7 @@ export class ColumnCursor {
     if (!(header.compressed_page_size >= 0)) throw new Error('a page has no size');
     const stored = this.#bytes.subarray(this.#reader.offset, this.#reader.offset + header.compressed_page_size);
     this.#reader.offset += header.compressed_page_size;
+    if (header.crc !== undefined && header.crc !== (crc32(stored) | 0)) throw new Error('a page fails its checksum');
     const inflate = (): Uint8Array =>
       decompressPage(stored, header.uncompressed_page_size, decoder.codec, decoder.compressors);
     if (dictionary) {
@@ -123,6 +125,7 @@ export class ColumnCursor {
       this.#rowsBegun += described.num_values;
       return;
     }
+    if (described.num_values === 0) return;
     const body = first ? inflate() : stored;
     if (this.#isBlank(header, body)) {
       this.#rowsBegun += described.num_values;
@@ -139,17 +142,16 @@ export class ColumnCursor {
     this.#valueAt = 0;
   }
 
-  /** Whether its definition levels are one run of zeros. */
+  /** Whether its levels are nothing but zeros, each kind in one run. */
   #isBlank({ data_page_header: first, data_page_header_v2: second }: PageHeader, body: Uint8Array): boolean {
     if (this.#valueLevel === 0) return false;
+    if (second ? second.num_nulls !== second.num_values : first?.definition_level_encoding !== 'RLE') return false;
     const input = new ByteCursor(Buffer.from(body.buffer, body.byteOffset, body.length));
-    if (second) {
-      input.advance(second.repetition_levels_byte_length);
-      return isOneRun(input.slice(second.definition_levels_byte_length), 0, second.num_values);
-    }
-    if (first?.definition_level_encoding !== 'RLE') return false;
-    if (this.#repeated) input.advance(input.uint32());
-    return isOneRun(input.slice(input.uint32()), 0, first.num_values);
+    const areZeros = (length = input.uint32()): boolean =>
+      isOneRun(input.slice(length), 0, (first ?? second)?.num_values ?? 0);
+    if (!this.#repeated) input.advance(second?.repetition_levels_byte_length ?? 0);
+    else if (!areZeros(second?.repetition_levels_byte_length)) return false;
+    return areZeros(second?.definition_levels_byte_length);
   }
 }
 

@@ -21,8 +21,7 @@ export async function* readFile(root: string, key: string, { range, ifVersion }:
   const changed = (): StoreError => new StoreError('precondition', `${shown} has changed.`);
   let descriptor: number | undefined;
   try {
-    // A version names the inode that was listed, so no link can lead to another file.
-    if (ifVersion === undefined) refuseLinks(root, parentOf(key));
+    refuseLinks(root, parentOf(key));
     descriptor = openSync(diskPath(root, key), FLAGS);
     const stats = fstatSync(descriptor);
     if (!stats.isFile() || key.endsWith('/')) throw new StoreError('not-found', `${shown}: no such file.`);

@@ -199,7 +199,7 @@ it('loses no commit and doubles no row while delta-rs appends and deletes, and b
   expect((await engines.call('rs_sql', location, 'SELECT id FROM t ORDER BY id')).flat()).toEqual(all);
 });
 
-it('reads a checkpoint whose columns have many pages, most of them all null', async () => {
+it('reads a checkpoint whose columns have many pages, most of them all null, and checks their CRCs', async () => {
   const { location, place } = await newTable();
   const rows = Array.from({ length: 9 }, (_, id) => ({ id, day: `${id}`, n: 0 }));
   for (const kind of ['create', 'overwrite', 'checkpoint'])
@@ -212,17 +212,24 @@ it('reads a checkpoint whose columns have many pages, most of them all null', as
   };
   const whole = await read();
   expect([whole.files.length, whole.checkpoint]).toEqual([9, 1]);
-  for (const rowsPerPage of [1, 4]) {
-    for (const version of ['1.0', '2.0']) {
-      await engines.call(
-        'split_into_pages',
-        path.join(location, logName(1, 'checkpoint.parquet')),
-        rowsPerPage,
-        version,
-      );
-      expect(await read()).toEqual(whole);
+  const checkpoint = path.join(location, logName(1, 'checkpoint.parquet'));
+  // When a dictionary overflows, pyarrow may write a page with no entries at all.
+  for (const layout of [{ use_dictionary: false }, { dictionary_pagesize_limit: 1, max_rows_per_page: 1 }]) {
+    for (const rowsPerPage of [1, 4]) {
+      for (const version of ['1.0', '2.0']) {
+        await engines.call('split_into_pages', checkpoint, rowsPerPage, { ...layout, data_page_version: version });
+        expect(await read()).toEqual(whole);
+      }
     }
   }
+
+  const checked = { use_dictionary: false, compression: 'none', write_statistics: false, write_page_checksum: true };
+  await engines.call('split_into_pages', checkpoint, 4, checked);
+  expect(await read()).toEqual(whole);
+  const bytes = fs.readFileSync(checkpoint);
+  bytes.write('x', bytes.indexOf(whole.files[0].path));
+  fs.writeFileSync(checkpoint, bytes);
+  await expect(read()).rejects.toThrow(/checkpoint.parquet cannot be read: a page fails its checksum/);
 });
 
 it("writes no statistics that make delta-rs's pyarrow reader skip a file", async () => {

@@ -74,9 +74,8 @@ def rs_count_by_pyarrow(path, column):
     return dataset.count_rows(filter=pc.field(column) == first)
 
 
-def split_into_pages(file, rows, version):
-    options = {"data_page_size": 1, "write_batch_size": rows, "data_page_version": version}
-    pq.write_table(pq.read_table(file), file, use_dictionary=False, **options)
+def split_into_pages(file, rows, options):
+    pq.write_table(pq.read_table(file), file, data_page_size=1, write_batch_size=rows, **options)
 
 
 def rs_apply(path, step):
