@@ -14,6 +14,7 @@ import { merge } from './merge/index.ts';
 import { startup } from './startup.ts';
 import { drawChart, keepOutcome } from './support/chart.ts';
 import { formatOutcome } from './support/print.ts';
+import { watchSteal } from './support/steal.ts';
 import { type Benchmark, isMet } from './support/suite.ts';
 
 const BENCHMARKS: Benchmark[] = [...listing, ...deleting, ...merge, ...delta, ...startup];
@@ -46,8 +47,10 @@ for (const { id, title, run } of chosen) {
   console.log(`\n${title} (${id})`);
   const folder = fs.realpathSync(fs.mkdtempSync(path.join(tmpdir(), 'lakesweep-bench-')));
   try {
+    const stolen = watchSteal();
     const outcome = await run({ scale, folder });
     console.log(formatOutcome(outcome));
+    if (stolen) console.log(`        CPU time that the host withheld: ${stolen()}%`);
     if (!outcome.checks.every(isMet)) short.push(id);
     if (scale === 1) keepOutcome({ id, title, checks: outcome.checks });
   } catch (error) {
