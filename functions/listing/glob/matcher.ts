@@ -38,7 +38,10 @@ export class Matcher {
 
   /** Whether this file is selected. A folder's own key is selected if the folder is matched, or lies in a match. */
   selects(key: string): boolean {
-    const nameAt = key.lastIndexOf('/') + 1;
+    // Searching forwards is several times quicker than searching backwards.
+    const { length } = this.#latest.key;
+    const isAsDeep = key[length - 1] === '/' && !key.includes('/', length);
+    const nameAt = isAsDeep ? length : key.lastIndexOf('/') + 1;
     const folder = this.#folderOf(key, nameAt);
     if (!folder || !mayHold(folder)) return false;
     if (nameAt === key.length) return folder.included.inside;

@@ -11,9 +11,11 @@ export function keyDecoder(): (encoded: string) => string {
   let encodedFolder = '';
   let folder = '';
   return (encoded) => {
-    if (!ESCAPE.test(encoded)) return encoded;
+    const rest = encoded.slice(encodedFolder.length);
+    const isInFolder = encoded.slice(0, encodedFolder.length) === encodedFolder;
+    if (isInFolder && !ESCAPE.test(rest)) return folder + rest;
     const nameAt = encoded.lastIndexOf('/') + 1;
-    if (encoded.slice(0, nameAt) !== encodedFolder) {
+    if (!isInFolder || nameAt !== encodedFolder.length) {
       encodedFolder = encoded.slice(0, nameAt);
       folder = decodeKey(encodedFolder);
     }

@@ -3,9 +3,15 @@
  * Anything else, and any reply that is cut short, is an error, never a shorter result.
  */
 
+import { KiB } from '../../common/units.ts';
+
 export class MalformedXml extends Error {}
 
 const ENTITIES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
+/** V8 maps fresh memory for each string over 128 KiB, so a longer reply is seen through a window. */
+const WINDOW = 120 * KiB;
+/** The window moves on once it has less than this left, which is more than any entry of a listing. */
+const MARGIN = 8 * KiB;
 const SLASH = 0x2f;
 const QUESTION_MARK = 0x3f;
 
@@ -25,24 +31,26 @@ function unescapeXml(text: string): string {
 
 /** Steps through a document, one element at a time. After `next` gives a name, call `text`, `next` or `skip`. */
 export class XmlReader {
-  readonly #bytes: Buffer;
-  /** One character for each byte, so that offsets hold for both. */
-  readonly #markup: string;
+  readonly #reply: Buffer;
+  /** The reply from the start of the window on. */
+  #bytes: Buffer;
+  /** The window. It has one character for each byte, so that offsets hold for both. */
+  #markup = '';
   readonly #open: string[] = [];
   #at = 0;
   /** The element just opened closed itself, as `<Prefix/>` does. */
   #empty = false;
 
   constructor(bytes: Buffer) {
+    this.#reply = bytes;
     this.#bytes = bytes;
-    this.#markup = bytes.toString('latin1');
   }
 
   /** Opens the next child of the current element and gives its name, or closes that element and gives nothing. */
   next(): string | undefined {
     if (this.#empty) return this.#closeEmpty();
+    const start = this.#nextTag();
     const markup = this.#markup;
-    const start = markup.indexOf('<', this.#at);
     const end = start < 0 ? -1 : markup.indexOf('>', start);
     if (end < 0) throw new MalformedXml('it is cut short');
     const first = markup.charCodeAt(start + 1);
@@ -60,8 +68,8 @@ export class XmlReader {
   /** The current element's text. This closes the element. */
   text(): string {
     if (this.#empty) return this.#closeEmpty() ?? '';
+    const end = this.#nextTag();
     const start = this.#at;
-    const end = this.#markup.indexOf('<', start);
     this.#close(end);
     // A slice of the markup would keep the whole reply in memory for as long as one key lives.
     const text = this.#bytes.toString('utf8', start, end);
@@ -88,6 +96,7 @@ export class XmlReader {
    * The groups are raw bytes, and keep the whole reply in memory for as long as they live.
    */
   take(pattern: RegExp): RegExpExecArray | null {
+    if (this.#at + MARGIN > this.#markup.length) this.#moveWindow(WINDOW);
     pattern.lastIndex = this.#at;
     const match = this.#empty ? null : pattern.exec(this.#markup);
     if (match) this.#at = pattern.lastIndex;
@@ -96,7 +105,24 @@ export class XmlReader {
 
   /** Whether this markup occurs anywhere. Text cannot imitate a tag, since its `<` is escaped. */
   has(markup: string): boolean {
-    return this.#markup.includes(markup);
+    return this.#reply.includes(markup);
+  }
+
+  /** Where the next tag starts. All of it is then in the window, unless the reply ends first. */
+  #nextTag(): number {
+    for (let size = WINDOW; ; size *= 2) {
+      const start = this.#markup.indexOf('<', this.#at);
+      if ((start >= 0 && this.#markup.includes('>', start)) || !this.#moveWindow(size)) return start;
+    }
+  }
+
+  /** False if the window reaches the end of the reply already. */
+  #moveWindow(size: number): boolean {
+    if (this.#markup.length === this.#bytes.length) return false;
+    this.#bytes = this.#bytes.subarray(this.#at);
+    this.#markup = this.#bytes.toString('latin1', 0, size);
+    this.#at = 0;
+    return true;
   }
 
   #close(start: number): undefined {

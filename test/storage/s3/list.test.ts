@@ -114,6 +114,26 @@ it("reads a listing as the SDK's parser does", async () => {
   await fc.assert(fc.asyncProperty(listing, agrees), { seed: 1, numRuns: 300 });
 });
 
+it('reads the same wherever in a long reply its entries lie', () => {
+  const WINDOW = 120 * 1024;
+  for (const document of fc.sample(listing, { seed: 3, numRuns: 6 })) {
+    const expected = read(document);
+    const padded = (length: number) =>
+      document.replace(/<ListBucketResult.*?>/, `$&${tag('Name', 'n'.repeat(length))}`);
+    for (let back = 0; back < document.length; back++) expect(read(padded(WINDOW - back))).toEqual(expected);
+    expect(read(padded(5 * WINDOW))).toEqual(expected);
+  }
+});
+
+it("reads a full page of long keys as the SDK's parser does", async () => {
+  const entry = (at: number) =>
+    `<Contents><Key>${'d%3D'.repeat(at % 250)}/${at}</Key><LastModified>2024-03-01T00:00:00.000Z</LastModified>` +
+    `<ETag>&quot;e${at}&quot;</ETag><Size>${at}</Size><StorageClass>${at % 97 ? 'STANDARD' : 'GLACIER'}</StorageClass></Contents>`;
+  const entries = Array.from({ length: 1000 }, (_, at) => entry(at)).join('');
+  const document = tag('ListBucketResult', entries + tag('IsTruncated', 'false') + tag('EncodingType', 'url'));
+  expect(read(document)).toEqual(await readWithSdk(document));
+});
+
 it('never takes a reply that is cut short for a whole one', () => {
   for (const document of fc.sample(listing, { seed: 2, numRuns: 12 })) {
     const bytes = Buffer.from(document);
