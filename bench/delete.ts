@@ -1,6 +1,7 @@
 /** Deletes from the S3 model: flat out, against a limit that nobody announced, and at a fixed rate. */
 import { keysOfShape } from '../test/listing/support/key-shapes.ts';
-import { type Lab, type LabConfig, type LabStats, spawnLab } from '../test/support/s3-lab/index.ts';
+import type { Lab, LabConfig, LabStats } from '../test/support/s3-lab/index.ts';
+import { withLab } from './support/lab.ts';
 import { lakesweep, measure, peer } from './support/measure.ts';
 import { type Benchmark, type Check, memoryWithin, type Run, speedAgainst } from './support/suite.ts';
 
@@ -32,10 +33,9 @@ const S5CMD: Tool = {
     peer('s5cmd', '--endpoint-url', url, '--log', 'error', '--retry-count', '100', 'rm', 's3://lake/table/*'),
 };
 
-async function trial(tool: Tool, count: number, config: Partial<LabConfig> = {}): Promise<Trial> {
+function trial(tool: Tool, count: number, config: Partial<LabConfig> = {}): Promise<Trial> {
   const keys = keysOfShape('tree', Math.round(count));
-  const lab = await spawnLab(config);
-  try {
+  return withLab(async (lab) => {
     await lab.seed('lake', [...keys, NEIGHBOUR]);
     await lab.configure();
     const { seconds, cpuSeconds, peakMiB } = await measure(tool.args(lab), { env: lab.env });
@@ -44,9 +44,7 @@ async function trial(tool: Tool, count: number, config: Partial<LabConfig> = {})
     if (left.join() !== NEIGHBOUR) throw new Error(`${tool.name} left ${left.length} keys, not just ${NEIGHBOUR}.`);
     const requests = Object.values(stats.requests).reduce((sum, ofKind) => sum + ofKind, 0);
     return { tool: tool.name, seconds, cpuSeconds, peakMiB, requests, keys: keys.length, stats };
-  } finally {
-    await lab.stop();
-  }
+  }, config);
 }
 
 function asRun({ keys: _keys, stats: _stats, ...run }: Trial): Run {

@@ -4,8 +4,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { createInterface } from 'node:readline';
 import { keysOfShape, type Shape } from '../test/listing/support/key-shapes.ts';
-import { type Lab, spawnLab } from '../test/support/s3-lab/index.ts';
+import type { Lab } from '../test/support/s3-lab/index.ts';
 import { fanOut } from './listing-fan-out.ts';
+import { withLab } from './support/lab.ts';
 import { lakesweep, measure, medianOf, peer } from './support/measure.ts';
 import {
   type BenchContext,
@@ -61,22 +62,19 @@ function digestOf(relativePath: string): bigint {
   return createHash('md5').update(relativePath).digest().readBigUInt64LE();
 }
 
-async function withLake<Result>(
+function withLake<Result>(
   shape: Shape,
   wanted: number,
   folder: string,
   use: (lake: Lake) => Promise<Result>,
 ): Promise<Result> {
   const count = Math.round(wanted);
-  const lab = await spawnLab();
-  try {
+  return withLab(async (lab) => {
     const keys = keysOfShape(shape, count);
     const digest = keys.reduce((sum, key) => sum + digestOf(key.slice('table/'.length)), 0n);
     while (keys.length > 0) await lab.seed('lake', keys.splice(0, KEYS_PER_SEED));
-    return await use({ lab, count, digest, output: path.join(folder, 'listing.txt') });
-  } finally {
-    await lab.stop();
-  }
+    return use({ lab, count, digest, output: path.join(folder, 'listing.txt') });
+  });
 }
 
 async function list(tool: Tool, { lab, count, digest, output }: Lake): Promise<Run> {

@@ -2,7 +2,6 @@
  * Walks one column chunk of a checkpoint a row at a time, with hyparquet's page decoders. Its own readers assemble
  * a whole row group of nested values at once, and Spark puts a million files in one row group.
  */
-import { crc32 } from 'node:zlib';
 import type { ColumnMetaData, Compressors, SchemaTree } from 'hyparquet';
 import { parquetHeader } from 'hyparquet/src/column.js';
 import { DEFAULT_PARSERS } from 'hyparquet/src/convert.js';
@@ -11,6 +10,7 @@ import { readPlain } from 'hyparquet/src/plain.js';
 import { getMaxDefinitionLevel } from 'hyparquet/src/schema.js';
 import { ByteCursor } from '../formats/parquet/byte-cursor.ts';
 import { isOneRun } from '../formats/parquet/encodings/hybrid.ts';
+import { checksumOf } from '../formats/parquet/pages/header.ts';
 
 export type Scalar = string | number | null;
 
@@ -110,7 +110,7 @@ export class ColumnCursor {
     if (!(header.compressed_page_size >= 0)) throw new Error('a page has no size');
     const stored = this.#bytes.subarray(this.#reader.offset, this.#reader.offset + header.compressed_page_size);
     this.#reader.offset += header.compressed_page_size;
-    if (header.crc !== undefined && header.crc !== (crc32(stored) | 0)) throw new Error('a page fails its checksum');
+    if (header.crc !== undefined && header.crc !== checksumOf(stored)) throw new Error('a page fails its checksum');
     const inflate = (): Uint8Array =>
       decompressPage(stored, header.uncompressed_page_size, decoder.codec, decoder.compressors);
     if (dictionary) {

@@ -9,7 +9,7 @@ const LZO = 3;
 
 export type CodecName = NonNullable<(typeof NAMES)[number]>;
 
-const none: Codec = {
+export const uncompressed: Codec = {
   compress: (bytes) => bytes,
   decompress(stored, size) {
     if (stored.length !== size) throw corrupt('a page is not of its stated size');
@@ -24,7 +24,7 @@ function once(load: () => Promise<Codec>): () => Promise<Codec> {
 
 /** Whole-buffer codecs, each loaded on first use. */
 export const codecs: Record<CodecName, () => Promise<Codec>> = {
-  none: once(async () => none),
+  none: once(async () => uncompressed),
   snappy: once(async () => (await import('./snappy.ts')).loadSnappy()),
   gzip: once(async () => (await import('./zlib.ts')).gzip),
   brotli: once(async () => (await import('./zlib.ts')).brotli),

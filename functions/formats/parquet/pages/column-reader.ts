@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { MiB } from '../../../common/units.ts';
-import type { Codec } from '../codecs/index.ts';
+import { type Codec, uncompressed } from '../codecs/index.ts';
 import { PageType } from '../enums.ts';
 import { blame, corrupt } from '../errors.ts';
 import type { Chunk } from '../footer/row-groups.ts';
@@ -77,7 +77,8 @@ export class ColumnReader {
 
   #fillAhead(): void {
     // It starts slowly, since a caller may give up after the first page.
-    const wanted = Math.min(2 * this.#pagesRead++ + 1, AHEAD.pages);
+    const wanted = Math.min(2 * this.#pagesRead + 1, AHEAD.pages);
+    this.#pagesRead++;
     let bytes = 0;
     for (const { page } of this.#ahead) bytes += page?.uncompressedBytes ?? 0;
     while (this.#ahead.length < wanted && bytes < AHEAD.bytes) {
@@ -140,11 +141,7 @@ function decompress(page: StoredPage, codec: Codec): Buffer | Promise<Buffer> {
   const stored = levelBytes > 0 ? page.stored.subarray(levelBytes) : page.stored;
   const size = page.uncompressedBytes - levelBytes;
   if (size === 0) return NO_BYTES;
-  if (!page.compressed) {
-    if (stored.length !== size) throw corrupt('a page is not of its stated size');
-    return stored;
-  }
-  const body = codec.decompress(stored, size);
+  const body = (page.compressed ? codec : uncompressed).decompress(stored, size);
   // A failure surfaces when its turn comes; until then it must not count as unhandled.
   if (body instanceof Promise) body.catch(() => {});
   return body;

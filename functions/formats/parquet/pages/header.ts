@@ -109,7 +109,7 @@ function check(page: StoredPage): void {
   }
 }
 
-function checksumOf(stored: Buffer): number {
+export function checksumOf(stored: Buffer): number {
   return crc32(stored) | 0;
 }
 
