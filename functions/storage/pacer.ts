@@ -37,11 +37,11 @@ export class Pacer {
   #lastTurn = performance.now();
   #queue: Promise<unknown> = Promise.resolve();
 
-  /** Holds to `rate` keys a second. With a `ceiling` of Infinity it speeds up until the store pushes back. */
-  constructor(rate: number, ceiling = rate) {
-    this.#rate = ceiling < Infinity ? rate : rate * OPENING;
-    this.#keysOnTrial = ceiling < Infinity ? 0 : this.#rate;
-    this.#ceiling = ceiling;
+  /** Holds to `rate` keys a second. With `unlimited`, it speeds up until the store pushes back. */
+  constructor(rate: number, { unlimited = false } = {}) {
+    this.#rate = unlimited ? rate * OPENING : rate;
+    this.#keysOnTrial = unlimited ? this.#rate : 0;
+    this.#ceiling = unlimited ? Infinity : rate;
     this.#firstRate = rate;
   }
 

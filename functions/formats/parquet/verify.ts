@@ -12,7 +12,6 @@ import { type ColumnPart, ColumnReader } from './pages/column-reader.ts';
 import { PageDecoder } from './pages/decoder.ts';
 import { encodePageHeader } from './pages/header.ts';
 import { WindowReader } from './read-ahead.ts';
-import type { Leaf } from './schema/tree.ts';
 
 /** Jobs read an output back in blocks of this size, and a window across two would be a copy. */
 const WINDOW_BYTES = 4 * MiB;
@@ -39,7 +38,7 @@ async function verifyRowGroups(output: Source, footer: Footer): Promise<void> {
   const decoders = [new PageDecoder(), new PageDecoder()];
   await forEachConcurrently(chunksOf(output, footer, windows, dataEnd), decoders.length, async (part) => {
     const decoder = decoders.pop() as PageDecoder;
-    const locations = await verifyChunk(part.origin.leaf, part, decoder).finally(() => decoders.push(decoder));
+    const locations = await verifyChunk(part, decoder).finally(() => decoders.push(decoder));
     const { chunk } = part.data;
     if (chunk.offsetIndexBytes === 0) return;
     const index = indexes?.subarray(chunk.offsetIndexStart - dataEnd).subarray(0, chunk.offsetIndexBytes);
@@ -67,8 +66,8 @@ async function* chunksOf(
   }
 }
 
-async function verifyChunk(leaf: Leaf, part: ColumnPart, decoder: PageDecoder): Promise<PageLocation[]> {
-  const reader = new ColumnReader(leaf, [part], decoder);
+async function verifyChunk(part: ColumnPart, decoder: PageDecoder): Promise<PageLocation[]> {
+  const reader = new ColumnReader(part.origin.leaf, [part], decoder);
   const locations: PageLocation[] = [];
   let [rows, end] = [0, 0];
   while ((await reader.next()) && reader.page) {

@@ -49,7 +49,7 @@ function pacedStore(context: Context, store: Store, rate?: Rate): Store {
 function pacerFor(context: Context, { traits }: Store, rate?: Rate): Pacer | undefined {
   if (!traits.remote && typeof rate !== 'number') return undefined;
   const share = (typeof rate === 'number' ? rate : DEFAULT_RATE) / context.processes;
-  return context.shared(`pacer ${traits.id}`, () => new Pacer(share, rate === 'max' ? Infinity : share));
+  return context.shared(`pacer ${traits.id}`, () => new Pacer(share, { unlimited: rate === 'max' }));
 }
 
 /**

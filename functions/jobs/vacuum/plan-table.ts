@@ -11,10 +11,11 @@ import type { StepContext } from '../job.ts';
 import { type Choice, expiredFiles, unneededFiles, type Victim } from './choose.ts';
 import { readInventory } from './inventory.ts';
 import type { VacuumRequest } from './request.ts';
+import type { VersionRange } from './retirements.ts';
 import { type Survey, surveyTable } from './survey.ts';
 import type { SweepShard } from './sweep.ts';
 import { readSweepMark, SWEEP_MARK, type SweepMark } from './sweep-mark.ts';
-import { LostVersions, type VersionRange } from './versions.ts';
+import { LostVersions } from './versions.ts';
 
 export interface TablePlan {
   folder: string;

@@ -1,6 +1,6 @@
 import { counted, formatSize } from '../../common/units.ts';
 import type { Summary } from '../tally.ts';
-import type { VersionRange } from './versions.ts';
+import type { VersionRange } from './retirements.ts';
 
 export interface VacuumedTable {
   path: string;

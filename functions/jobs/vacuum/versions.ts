@@ -1,7 +1,5 @@
 import type { Retired, VersionRange } from './retirements.ts';
 
-export type { VersionRange };
-
 /** Collects the versions that read any of the files which a vacuum deletes. */
 export class LostVersions {
   readonly #oldestReadable: number;

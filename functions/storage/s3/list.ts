@@ -80,7 +80,7 @@ function readUsualFiles(reader: XmlReader, decode: (key: string) => string, file
   }
 }
 
-/** V8 keeps a whole reply alive for a slice of it. Joining forces a copy. */
+/** V8 keeps a whole string alive for a slice of it. Joining forces a copy. */
 function detached(text: string): string {
   return ` ${text}`.slice(1);
 }

@@ -71,7 +71,7 @@ export class XmlReader {
     const end = this.#nextTag();
     const start = this.#at;
     this.#close(end);
-    // A slice of the markup would keep the whole reply in memory for as long as one key lives.
+    // A slice of the markup would keep the whole window in memory for as long as one key lives.
     const text = this.#bytes.toString('utf8', start, end);
     return text.includes('&') ? unescapeXml(text) : text;
   }
@@ -93,7 +93,7 @@ export class XmlReader {
 
   /**
    * Steps over the next child if this sticky pattern matches all of it, which is far quicker than walking it.
-   * The groups are raw bytes, and keep the whole reply in memory for as long as they live.
+   * The groups are raw bytes, and keep the whole window in memory for as long as they live.
    */
   take(pattern: RegExp): RegExpExecArray | null {
     if (this.#at + MARGIN > this.#markup.length) this.#moveWindow(WINDOW);

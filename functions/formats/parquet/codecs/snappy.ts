@@ -7,7 +7,7 @@ import { copyLiterals, copyMatch, findMatches } from './matches.ts';
 /** Below this, a call into native code costs more than decoding in JavaScript. */
 const NATIVE_BYTES = 1024;
 /** Snappy is so quick that waking another thread pays only for this much, and never for a mere copy. */
-const THREAD_POOL_BYTES = 192 * KiB;
+const HAND_OFF_BYTES = 192 * KiB;
 const MOSTLY_LITERALS = 0.9;
 /** Three bytes stand for 64 at the most. */
 const MAX_RATIO = 22;
@@ -20,14 +20,14 @@ export async function loadSnappy(): Promise<Codec> {
   const native = await import('snappy').catch(() => undefined);
   if (!native) return portableSnappy;
   return {
-    compress: (bytes) => (bytes.length < THREAD_POOL_BYTES ? native.compressSync(bytes) : native.compress(bytes)),
+    compress: (bytes) => (bytes.length < HAND_OFF_BYTES ? native.compressSync(bytes) : native.compress(bytes)),
     prepend,
     decompress(stored, size) {
       const literal = soleLiteral(open(stored, size), size);
       if (literal) return literal;
       if (size < NATIVE_BYTES) return decompress(stored, size);
       const uncompress =
-        size < THREAD_POOL_BYTES || stored.length > size * MOSTLY_LITERALS ? native.uncompressSync : native.uncompress;
+        size < HAND_OFF_BYTES || stored.length > size * MOSTLY_LITERALS ? native.uncompressSync : native.uncompress;
       return checked(size, () => uncompress(stored) as Buffer | Promise<Buffer>);
     },
   };

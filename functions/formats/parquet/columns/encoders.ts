@@ -68,6 +68,8 @@ function packBooleans({ bytes, count }: Values): Buffer {
 
 /** A dictionary may grow this far before it has to show that it pays, since values repeat only in time. */
 const ON_TRIAL = { entries: 2 ** 15, bytes: MiB };
+/** The hash table starts with room for this many, since a small one stays in the processor's cache. */
+const FIRST_ENTRIES = 4096;
 const MAX_DICTIONARY_BYTES = 64 * MiB;
 /** Past its trial, a dictionary and its indices must be this small beside PLAIN, which compresses better. */
 const GOOD_RATIO = 0.5;
@@ -94,7 +96,7 @@ export class DictionaryEncoder implements ValueEncoder {
   }
 
   reset(leaf: Leaf, rows: number): this {
-    this.#dictionary.reset(leaf.field.width, Math.min(rows, 4096));
+    this.#dictionary.reset(leaf.field.width, Math.min(rows, FIRST_ENTRIES));
     this.#pending = 0;
     this.#valueCount = 0;
     this.#plainBytes = 0;

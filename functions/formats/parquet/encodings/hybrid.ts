@@ -67,7 +67,7 @@ function quickEndOf(from: number, to: number, bits: number): number {
   return bits === 0 ? from : Math.max(from, to - Math.ceil(32 / bits)) | 0;
 }
 
-/** Reads a whole word for each value, four to a round. Gives a negative number if any is above `max`. */
+/** Reads a multiple of four values, a whole word for each. Gives a negative number if any is above `max`. */
 function unpackQuickly(
   view: DataView,
   start: number,
